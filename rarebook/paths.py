@@ -26,7 +26,7 @@ from rarebook.montecarlo._sampler import CHUNK, Paths
 # The pilot's paths at each level. On a plateau it takes more, up to the second.
 _PILOT_PATHS, _MAX_PATHS = 1000, 2_000_000
 # The effort is raised by this factor, at most so often, while runs have a larger CV.
-_RAISE, _MAX_RAISES, _MAX_CV = 4, 4, 0.6
+_RAISE, _MAX_RAISES, _MAX_CV = 4, 4, 0.7
 _MAX_STEPS = 100_000
 # `step` is first tried on so many copies of the start, at most so many times.
 _TRIES = 32
@@ -175,7 +175,8 @@ class MarkovPath(RareEvent):
         Whole paths from the start.
 
     Splitting works best if states with equal scores are about equally likely to
-    reach the event. A route that the score gives no sign of may be left out.
+    reach the event. A route that the score gives no sign of may be left out. A step
+    cannot be split, so an event that needs one rare leap gets a wide error bar.
 
     Parameters
     ----------
@@ -251,17 +252,24 @@ class MarkovPath(RareEvent):
         goals = [trial.goal for trial in trials]
         efforts = dict(zip(goals, splitting.efforts(trials), strict=True))
         # A poor score makes the stages dependent, which only whole runs can show.
+        cv = 0.0
         for _ in range(_MAX_RAISES):
             if (most := max(efforts.values())) * _RAISE > _MAX_PATHS:
                 break
             report(0, f"setting up: trying runs of {sum(efforts.values()):,} paths")
             trial = simulator.split(efforts, splitting.RUNS_TOGETHER, rng)
             runs, cost = Tally.of(*trial), cost + trial.steps
-            if runs.relative_error * math.sqrt(runs.size) < _MAX_CV:
+            seen = min(runs.relative_error, 1) * math.sqrt(runs.size)
+            # Runs can agree by missing a rare leap, so a raise gets half the credit.
+            cv = max(seen, cv / _RAISE**0.25)
+            if seen < _MAX_CV:
                 break
             efforts = {goal: _RAISE * paths for goal, paths in efforts.items()}
+        else:  # They never agreed, so there are larger weights than any that was seen.
+            cv *= 2
         draw, paths = partial(simulator.split, efforts), sum(efforts.values())
-        return splitting.sampler_of_runs(draw, most * start.size, paths, cost)
+        sampler = splitting.sampler_of_runs(draw, most * start.size, paths, cost)
+        return replace(sampler, pilot_cv=cv)
 
     def _try_steps(self, rng: np.random.Generator) -> tuple[Array, int]:
         """Return the start, as floats if a step accepts them, and the steps tried."""

@@ -84,7 +84,7 @@ def covariance_test(
         return found + [_deal_frequencies(first, second)] * (null == "robust")
 
     def is_series() -> bool:
-        in_order = (_series.autocorrelated(Z, Z[:, :0], 0.01) for Z in (first, second))
+        in_order = (_series.autocorrelated(Z, Z[:, :0], 0.005) for Z in (first, second))
         return any(in_order) or _run_length(first, second) > 1
 
     with progress_bar(_checks.flag("progress", progress)):
@@ -151,7 +151,8 @@ def _deal_runs(X: Numbers, Y: Numbers, length: int) -> Symmetry:
     )
     start = 1.0 * (np.arange(runs_X + runs_Y) < runs_X)
     observed = _theta(np.linalg.qr(np.vstack(pair))[0], start[None, run], True)[0]
-    rows = np.linalg.qr(np.vstack([_about_median(each) for each in pair]))[0]
+    samples = zip(map(_about_median, pair), np.split(run, [len(X)]), strict=True)
+    rows = np.linalg.qr(np.vstack([_series.widened(*each) for each in samples]))[0]
 
     def statistic(deals: Numbers) -> Array:
         return _theta(rows, deals[:, run], True)
@@ -181,7 +182,7 @@ def _deal_frequencies(X: Numbers, Y: Numbers) -> Symmetry:
 def _run_length(X: Numbers, Y: Numbers, z: float = 2.5) -> int:
     """Return a length that outlasts any spells that stand z standard errors out."""
     sizes = np.linalg.norm(np.linalg.qr(np.vstack([X, Y]))[0], axis=1)
-    # Ranks within each sample, so that a difference between the two is no spell.
-    ranks = [_series.ranks(each[:, None]) for each in np.split(sizes, [len(X)])]
-    shared = _series.spell_length(np.vstack(ranks), min(len(X), len(Y)), z)
+    # Scores within each sample, so that a difference between the two is no spell.
+    scores = [_series.scores(each[:, None]) for each in np.split(sizes, [len(X)])]
+    shared = _series.spell_length(np.vstack(scores), min(len(X), len(Y)), z)
     return max(shared, _series.own_spells(X, Y))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.linalg import qr
 from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
@@ -25,6 +26,10 @@ class Model:
     tested: Numbers
     effects: Numbers
 
+    @property
+    def basis(self) -> Numbers:
+        return np.hstack([self.nuisance, self.tested])
+
     def fitted(self) -> tuple[Numbers, Numbers]:
         """Return the matrices whose A*A are H and E."""
         X_H = self.tested.conj().T @ self.Y
@@ -32,14 +37,19 @@ class Model:
 
     def filtered(self) -> "Model":
         """Filter both sides by one autoregression, which leaves B as it is."""
-        both, c = np.hstack([*vars(self).values()]), self.nuisance.shape[1]
-        noise = np.resize(residuals(self.Y, self.nuisance).T, both.T.shape).T
-        # A table of negligible size is filtered, and takes no part in the fit.
-        small = 1e-9 * lengths(noise) / lengths(both)
-        both = _series.innovations(noise, small * both, center=False)[1] / small
-        Y, design, effects = np.hsplit(both, [self.Y.shape[1], -self.effects.shape[1]])
-        basis = np.linalg.qr(design)[0]
-        return Model(Y, basis[:, :c], basis[:, c:], effects)
+        p, c = self.Y.shape[1], self.nuisance.shape[1]
+        parts = residuals(self.Y, self.nuisance), self.basis, self.effects, self.Y
+        (both,) = _series.filtered([np.hstack(parts)], p, c)
+        design, effects, Y = np.hsplit(both[:, p:], [-p - self.effects.shape[1], -p])
+        return self._with(Y, design, effects)
+
+    def weighted(self, spreads: Array) -> "Model":
+        """Divide each row of both sides by its spread."""
+        parts = self.Y, self.basis, self.effects
+        return self._with(*(each / spreads[:, None] for each in parts))
+
+    def _with(self, Y: Numbers, design: Numbers, effects: Numbers) -> "Model":
+        return Model(Y, *np.hsplit(qr(design)[0], [self.nuisance.shape[1]]), effects)
 
     def symmetries(self, null: str, series: bool, holds: bool = True) -> list[Symmetry]:
         """Return the ways to copy the noise that `null` asks for.
@@ -47,27 +57,30 @@ class Model:
         If the hypothesis `holds`, the noise is what the nuisance leaves (Freedman and
         Lane 1983). Otherwise it is what the whole design leaves.
         """
-        model = self.filtered() if series else self
-        flips, orders, draws, weights = model._copies(holds)
-        skewed = _is_skewed(self.fitted()[1])
-        if has_constant(self.nuisance):
-            found = [flips, orders] + [weights] * skewed
-        elif null == "permutation":
+        model, reorders = (
+            self.filtered() if series else self,
+            has_constant(self.nuisance),
+        )
+        if null == "permutation" and not reorders:
             raise ValueError("null='permutation' cannot test the mean of all the rows")
-        else:
-            found = [flips] + [draws] * skewed
+        found = model._copies(holds)[: 1 + reorders]
+        spreads, unequal = _spreads(residuals(model.Y, model.nuisance), self.basis)
+        # Flips are only approximate for a small, wide group, and take any skew to be 0.
+        if unequal or _is_skewed(self.fitted()[1]):
+            even = self.weighted(spreads)
+            _, orders, draws = (even.filtered() if series else even)._copies(holds)
+            found.append(replace(orders, name="weighted") if reorders else draws)
         if series:
             cosine = Model(*map(_series.frequencies, vars(model).values()))
             found.append(replace(cosine._copies(holds)[0], name="cosine"))
         return [each for each in found if null in ("robust", each.name)]
 
     def _copies(self, holds: bool) -> list[Symmetry]:
-        """Flip the rows of the noise, reorder them, draw them again, or weigh them."""
-        (n, c), p = self.nuisance.shape, self.Y.shape[1]
-        basis = np.hstack([self.nuisance, self.tested])
+        """Flip the rows of the noise, reorder them, or draw them again."""
+        (n, c), p, basis = self.nuisance.shape, self.Y.shape[1], self.basis
         design, fit = basis.conj().T.copy(), self.nuisance if holds else basis
-        Q, errors = (np.linalg.qr(residuals(self.Y, each))[0] for each in (fit, basis))
-        noise, identity = np.linalg.qr(before_projection(Q, fit))[0], np.eye(p)
+        Q, errors = (qr(residuals(self.Y, each))[0] for each in (fit, basis))
+        noise, identity = qr(before_projection(Q, fit))[0], np.eye(p)
 
         def theta(fitted: Numbers, squares: Numbers = identity) -> Array:
             """Return root / (1 + root), from each copy's fit and its own Y*Y."""
@@ -87,24 +100,19 @@ class Model:
             copies = (errors - errors.mean(axis=0))[rows]
             return theta(design @ copies, copies.conj().mT @ copies)
 
-        def weighted(weights: Numbers) -> Array:
-            copies = weights[..., None] * noise
-            return theta(design @ copies, copies.conj().mT @ copies)
-
         observed, shape = theta((design @ Q)[None])[0], (n, max(len(design), p // 4))
-        signs, order, ones = np.ones(n, noise.dtype), np.arange(n), np.ones(n)
+        signs, order = np.ones(n, noise.dtype), np.arange(n)
         return [
             Symmetry("sign-flip", signs, [flip], flipped, observed, shape),
             Symmetry("permutation", order, [shuffle], reordered, observed, shape),
             Symmetry("bootstrap", order, [_draw_rows], drawn, observed, (n, p)),
-            Symmetry("wild bootstrap", ones, [_weigh], weighted, observed, (n, p)),
         ]
 
 
 def roots(X_H: Numbers, error: Numbers) -> tuple[Array, Numbers]:
     """Return the eigenvalues of E⁻¹H, largest first, and eigenvectors with d*Ed = 1."""
     # With E = R*R, the roots are the squared singular values of X_H R⁻¹.
-    R = np.linalg.qr(error, mode="r")
+    R = qr(error, mode="r")
     _, singular, Vh = np.linalg.svd(
         solve_triangular(R, X_H.T, "T").T, len(X_H) < len(R)
     )
@@ -130,7 +138,7 @@ def span(columns: Numbers) -> Numbers:
 
 def beyond(basis: Numbers, part: Numbers) -> Numbers:
     """Complete an orthonormal basis of a subspace to one of the whole space."""
-    Q = np.linalg.qr(basis.conj().T @ part, mode="complete")[0]
+    Q = qr(basis.conj().T @ part, mode="complete")[0]
     return basis @ Q[:, part.shape[1] :]
 
 
@@ -138,17 +146,22 @@ def has_constant(basis: Numbers) -> bool:
     return bool(np.linalg.norm(residuals(_series.constant(len(basis)), basis)) < 1e-9)
 
 
+def _spreads(noise: Numbers, basis: Numbers) -> tuple[Array, bool]:
+    """Fit the rows' log sizes to the design, and test at 5% whether it explains any."""
+    # A row's share of the sums of squares, against that of all the others.
+    share = lengths(qr(noise)[0].T) ** 2
+    sizes = np.log(share / (1 - share).clip(min=0.01) + 1e-3 * share.mean()) / 2
+    sizes -= sizes.mean()
+    fitted = sizes - residuals(sizes, basis).real
+    chance = sizes.var() * chdtri(basis.shape[1] - has_constant(basis), 0.05)
+    return np.exp(fitted), bool(fitted @ fitted > chance)
+
+
 def _is_skewed(error: Numbers) -> bool:
-    """Test the third moments at 5%. Flipping signs takes them to be 0."""
+    """Test the third moments at 5%."""
     n, p = error.shape
     skewness = np.mean((error.real / lengths(error.real)) ** 3, axis=0) * n**1.5
     return bool(n * skewness @ skewness / 6 > chdtri(p, 0.05))
-
-
-def _weigh(states: Numbers, share: float, rng: np.random.Generator) -> Numbers:
-    """Centred exponential weights keep each row's spread, and the sign of its skew."""
-    fresh = rng.exponential(size=states.shape) - 1
-    return np.where(rng.random(states.shape) < share, fresh, states)
 
 
 def _draw_rows(states: Numbers, share: float, rng: np.random.Generator) -> Numbers:

@@ -28,6 +28,8 @@ def rows_in_order(X: Numbers, level: float = LEVEL) -> bool:
     leading third of the components leave.
     """
     Z = unit_columns(X - X.mean(axis=0))
+    unit_columns(Z.T)  # Wild rows would be the leading components, and hide the rest.
+    Z -= Z.mean(axis=0)
     m = min(len(Z) - 1, Z.shape[1])
     scores = np.linalg.svd(Z, full_matrices=False)[0]
     return autocorrelated(Z, scores[:, : min(math.ceil(m / 3), m - 1)], level)
@@ -36,9 +38,10 @@ def rows_in_order(X: Numbers, level: float = LEVEL) -> bool:
 def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
     """Test the autocorrelations of what the columns `given` leave of those of X.
 
-    Each lag is tested in the sum over the columns, and in every column alone. Lag 1
-    has half of the `level`. The means and variances are those of shuffled rows. An
-    autocorrelation too small to move a p-value is ignored.
+    Each lag is tested in the sum over the columns, and in every column alone. The
+    sum at lag 1 has the `level`, and the rest share three quarters as much. The means
+    and variances are those of shuffled rows. An autocorrelation too small to move a
+    p-value is ignored.
     """
     n, p = X.shape
     monotone = _monotone(X)
@@ -65,11 +68,12 @@ def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
         sums[i] = np.abs(np.append(products, products.sum())) ** 2
         by_row = np.einsum("ij,ij->i", now, later) + c * bias
         by_column = np.einsum("ij,ij->j", squares[:-lag], squares[lag:])
-        spreads[i] = np.append(by_column, np.linalg.norm(by_row) ** 2)
+        spreads[i] = np.append(by_column, len(by_row) * by_row.var())
     # Where a few products dominate, their own squares give the larger variance.
     spreads = np.maximum(spreads, np.append(variances**2 * freedom, shuffled) + 1e-20)
-    tests = np.outer(np.where(np.arange(lags), lags - 1, 1), [p] * p + [1])
-    significant = (sums > ndtri(level / 8 / tests) ** 2 * spreads).any(axis=0)
+    levels = level / np.outer(np.where(np.arange(lags), lags - 1, 1), [p] * p + [1]) / 4
+    levels[0, -1] = level
+    significant = (sums > ndtri(levels / 2) ** 2 * spreads).any(axis=0)
     # A correlation's variance grows by twice the sum of the squared autocorrelations.
     least = np.append(0.04 * variances**2, 0.005 * min(n / p, 1) * c**2) * freedom**2
     return bool(
@@ -84,7 +88,7 @@ def _monotone(X: Numbers) -> Numbers:
 
 def own_spells(*tables: Numbers) -> int:
     """Return a length of run if single columns have wild spells, and otherwise 1."""
-    own = np.vstack([ranks(np.abs(X)) * ~_monotone(X) for X in tables])
+    own = np.vstack([scores(np.abs(X)) * ~_monotone(X) for X in tables])
     rows = min(map(len, tables))
     found = spell_length(own - own.mean(axis=1, keepdims=True), rows)
     # Such spells fade slowly. Six runs reach smaller p-values, which two columns need.
@@ -92,46 +96,82 @@ def own_spells(*tables: Numbers) -> int:
     return max(wanted, rows // 6) if found > 1 else 1
 
 
-def ranks(sizes: Numbers) -> Numbers:
-    """Replace each column by its ranks, spread evenly about 0. Ties share theirs."""
+def scores(sizes: Numbers) -> Numbers:
+    """Replace each column by exponential quantiles, about their mean.
+
+    Like ranks they bound an outlier, and like squares they stress the wild rows.
+    """
     ordered = np.sort(sizes, axis=0).T
     pairs = zip(ordered, sizes.T, strict=True)
     twice = [a.searchsorted(x) + a.searchsorted(x, "right") for a, x in pairs]
-    return np.transpose(twice) / (2 * len(sizes)) - 0.5
+    found = -np.log1p(-np.transpose(twice) / (2 * len(sizes) + 1))
+    return found - found.mean(axis=0)
 
 
-def spell_length(ranks: Numbers, rows: int, z: float = 2.5) -> int:
-    """Return a length that outlasts the spells of small and of large `ranks`, or 1."""
+def spell_length(scores: Numbers, rows: int, z: float = 2) -> int:
+    """Return a length that outlasts the spells of small and large `scores`, or 1."""
     longest = max(rows // _FEWEST_RUNS, 1)
-    spectrum = (np.abs(fft.rfft(ranks, 2 * len(ranks), axis=0)) ** 2).sum(axis=1)
+    spectrum = (np.abs(fft.rfft(scores, 2 * len(scores), axis=0)) ** 2).sum(axis=1)
     sums = fft.irfft(spectrum)[: longest + 1]
-    if sums[1:4].mean() <= z * sums[0] / math.sqrt(min(longest, 3) * ranks.size):
+    # Centring gives independent rows the autocorrelation -1 / rows.
+    chance = z / math.sqrt(min(longest, 5) * scores.size) - 1 / rows
+    if sums[1:6].mean() <= chance * sums[0]:
         return 1
     faded = int(np.append(sums[1:] < sums[1] / 4, True).argmax())
     return min(max(3 * (faded + 1), 8), longest)
 
 
-def innovations(*tables: Numbers, center: bool = True) -> list[Numbers]:
-    """Filter every column of every table by one autoregression, by Burg's method.
+def widened(X: Numbers, run: Numbers) -> Numbers:
+    """Exaggerate the differences in size among the runs of each column.
 
+    A short sample has only part of a slow spell, so its runs differ less from one
+    another than it does from other samples.
+    """
+    _, first, run, rows = np.unique(run, True, True, True)
+    sizes = np.add.reduceat(np.abs(X), first) / rows[:, None] + 1e-300
+    power = min(40 / len(X), 0.5) * (len(first) < len(X))
+    return X * (sizes / sizes.mean(axis=0))[run] ** power
+
+
+def innovations(*tables: Numbers, center: bool = True) -> list[Numbers]:
+    """Filter the tables by one autoregression, and centre them again if asked."""
+    p = tables[0].shape[1]
+    found = filtered([np.hstack([X, constant(len(X))]) for X in tables], p, center)
+    return [_recentred(f) if center else f[:, :p] for f in found]
+
+
+def filtered(tables: list[Numbers], p: int, known: int) -> list[Numbers]:
+    """Filter every column, in place, by an autoregression that is fitted lag by lag.
+
+    It is fitted to the first p columns, which are residuals from the next `known`.
     One filter for all the columns keeps a factor model a factor model. Each of the
     first rows is predicted from the few before it, so that none is lost.
     """
-    lengths = np.linalg.norm(np.vstack(tables), axis=0).clip(min=1e-300)
-    # The constant is filtered too, as a last column, but takes no part in the fit.
-    forward = [np.hstack([X / lengths, constant(len(X))]) for X in tables]
-    backward = [each.copy() for each in forward]
-    for lag in range(1, min(_LAGS, max(map(len, tables)) // 3) + 1):
-        pairs = [(f[lag:], b[:-lag]) for f, b in zip(forward, backward, strict=True)]
-        now, before = np.concatenate(pairs, axis=1)[..., :-1]
+    from scipy.optimize import minimize_scalar
+
+    def deviance(size: float) -> float:
+        """Restricted likelihood: residuals are less alike than the noise was."""
+        squares, total, left = np.full(p, 1e-300), 0.0, 1 - size**2
+        for whole, (f, b) in zip(tables, pairs, strict=True):
+            E = np.vstack([whole[:lag], (f - size * phase * b) / math.sqrt(left)])
+            Q, R = np.linalg.qr(E[:, p : p + known])
+            squares += (np.abs(E[:, :p] - Q @ (Q.conj().T @ E[:, :p])) ** 2).sum(axis=0)
+            total += len(f) * math.log(left) + 2 * np.linalg.slogdet(R)[1]
+        return total + sum(len(X) - known for X in tables) * np.log(squares).mean()
+
+    backward = [each.copy() for each in tables]
+    for lag in range(1, min(_LAGS, max(map(len, tables)) // 2) + 1):
+        pairs = [(f[lag:], b[:-lag]) for f, b in zip(tables, backward, strict=True)]
+        now, before = unit_columns(np.concatenate(pairs, axis=1)[..., :p])
         products = np.einsum("ij,ij->i", now, before.conj())
         # A coefficient that is mere noise would only smear the wild rows.
         if abs(products.sum()) > 2.5 * np.linalg.norm(products - products.mean()):
-            k = 2 * products.sum() / np.linalg.norm([now, before]) ** 2
-            scale = math.sqrt(max(1 - abs(k) ** 2, 1e-12))
+            phase = np.sign(products.sum())
+            k = phase * minimize_scalar(deviance, bounds=(-1, 1)).x
+            scale = math.sqrt(1 - abs(k) ** 2)
             for f, b in pairs:
                 f[:], b[:] = (f - k * b) / scale, (b - np.conj(k) * f) / scale
-    return [(_recentred(f) if center else f[:, :-1]) * lengths for f in forward]
+    return tables
 
 
 def _recentred(filtered: Numbers) -> Numbers:

@@ -543,6 +543,7 @@ def _symmetries(Y: Numbers, center: bool, null: str, series: bool) -> list[Symme
         if length == 1:
             return Symmetry(name, noise, moves, share, observed, Y.shape)
         run = np.arange(n) * (n // length) // n
+        noise = _series.widened(noise, run)
         start = np.tile(np.arange(1, p + 1, dtype=Y.dtype), (n + n // length, 1))
         return Symmetry(name, start, moves, in_runs, observed, Y.shape)
 

@@ -172,7 +172,7 @@ def run(
 
 def relative_error(tally: Tally, sampler: Sampler) -> float:
     """Return the sampling error, together with what no sample size removes."""
-    error = tally.relative_error
+    error = max(tally.relative_error, sampler.pilot_cv / math.sqrt(tally.size))
     if sampler.log_hit_weight is not None or sampler.evaluations > 1:
         # A run without a miss shows only that misses are rarer than about 1/size.
         error = max(error, 1 / (tally.size * sampler.evaluations))

@@ -43,6 +43,8 @@ class Sampler:
     error_floor: float = 0.0
     # A floor on the weights' CV, where theory gives one. A sample must bear it out.
     least_cv: float = 0.0
+    # The CV that a pilot saw. A sample that missed the large weights shows too little.
+    pilot_cv: float = 0.0
     # The most samples in one call of draw.
     chunk: int = CHUNK
     # Weights that are themselves averages are nearer normal, so fewer will do.
