@@ -126,8 +126,8 @@ def multivariate_student(rng: Rng, n: int, p: int) -> Any:
     return gaussian(rng, n, p) * np.sqrt(2 / rng.chisquare(4, (n, 1)))
 
 
-# The methods were not designed on these, except that GARCH led to the runs of rows.
-FRESH_KINDS: dict[str, Noise] = {
+# Further kinds, which were looked at while the methods were mended.
+FURTHER_KINDS: dict[str, Noise] = {
     "GARCH": garch,
     "moving average": moving_average,
     "long memory": long_memory,
@@ -138,6 +138,42 @@ FRESH_KINDS: dict[str, Noise] = {
     "multivariate Student": multivariate_student,
     "skewed, wild rows": wild(lognormal),
 }
+
+
+def switching(rng: Rng, n: int, p: int) -> Any:
+    """Each column is 1 or -1, and switches in one row of five."""
+    flips = np.where(rng.random((n + _BURN_IN, p)) < 0.2, -1.0, 1.0)
+    return flips.cumprod(axis=0)[_BURN_IN:]
+
+
+def regimes(rng: Rng, n: int, p: int) -> Any:
+    """All the columns are calm or wild together, for ten rows on average."""
+    wild = np.cumsum(rng.random((n + _BURN_IN, 1)) < 0.1, axis=0)[_BURN_IN:] % 2
+    return gaussian(rng, n, p) * (0.5 + 0.82 * wild)
+
+
+def monthly(rng: Rng, n: int, p: int) -> Any:
+    """Each column has a fixed pattern of its own over the twelve months."""
+    return (gaussian(rng, 12, p)[np.arange(n) % 12] + gaussian(rng, n, p)) / 2**0.5
+
+
+def drifting(rng: Rng, n: int, p: int) -> Any:
+    """White noise on a random walk that is as wide as it is."""
+    return (gaussian(rng, n, p) + random_walks(rng, n, p)) / 2**0.5
+
+
+# The methods were not tuned on these.
+FRESH_KINDS: dict[str, Noise] = {
+    "uniform": lambda rng, n, p: rng.uniform(-(3**0.5), 3**0.5, (n, p)),
+    "Poisson": lambda rng, n, p: (rng.poisson(0.5, (n, p)) - 0.5) / 0.5**0.5,
+    "switching series": switching,
+    "regimes": regimes,
+    "Student AR(1)": autoregressive(0.8, student),
+    "weekly season": autoregressive(0.5, autoregressive(0.4), lag=7),
+    "monthly season": monthly,
+    "complex walks": lambda rng, n, p: circular(rng, n, p).cumsum(0) / np.sqrt(n / 6),
+}
+ALL_KINDS = KINDS | FURTHER_KINDS | FRESH_KINDS
 
 
 def real_nulls() -> dict[str, Callable[[Rng], Any]]:

@@ -26,7 +26,7 @@ def _gapped(make: Callable[[Rng], Any], rng: Rng) -> Any:
 # Each case makes a table, and has a true count.
 FACTORS = {
     kind: (partial(_noise.factors, n=240, p=18, noise=noise), 3)
-    for kind, noise in (_noise.KINDS | _noise.FRESH_KINDS).items()
+    for kind, noise in _noise.ALL_KINDS.items()
 }
 SURVEYS: dict[str, tuple[Callable[[Rng], Any], int]] = {
     f"{points} points, {k} factors": (

@@ -12,7 +12,7 @@ from benchmarks import _noise
 from benchmarks._noise import Rng
 from benchmarks._timing import seconds
 
-_SERIES = ("AR(", "walks", "season", "moving", "memory", "cycles", "shifted")
+_SERIES = ("AR(", "walks", "season", "moving", "memory", "cycles", "shifted", "series")
 
 
 def _level(count: Callable[..., Any], X: Any, **options: Any) -> float:
@@ -114,7 +114,7 @@ def _rates(found: Any) -> str:
 
 
 def of_shape(n: int, p: int) -> dict[str, Any]:
-    kinds: dict[str, Any] = _noise.KINDS | _noise.FRESH_KINDS
+    kinds: dict[str, Any] = _noise.ALL_KINDS
     return {kind: partial(noise, n=n, p=p) for kind, noise in kinds.items()}
 
 

@@ -30,7 +30,7 @@ def close(result, truth):
 def test_splitting_finds_an_exact_answer(name):
     chain = CHAINS[name]
     x = chain.thresholds[0]
-    result = rb.MarkovPath(*chain[:4]).estimate(x, size=16, rng=0)
+    result = rb.MarkovPath(*chain[:4]).estimate(x, rng=0)
     assert close(result, chain.truth(x))
 
 

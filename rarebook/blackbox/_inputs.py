@@ -168,9 +168,8 @@ class Score:
             columns.setdefault(id(law), []).append(j)
         remedy = "repeat one, as in [law] * d, and scale it in score"
         within("the different laws in inputs", len(columns), 0, _MAX_LAWS, remedy)
-        self._maps = [
-            (Quantiles(f"inputs[{js[0]}]", laws[js[0]]), js) for js in columns.values()
-        ]
+        same = columns.values()
+        self._maps = [(Quantiles(f"inputs[{js[0]}]", laws[js[0]]), js) for js in same]
 
     def __call__(self, z: Array) -> Array:
         found = self._function(self._inputs(z))

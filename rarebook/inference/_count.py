@@ -16,20 +16,10 @@ from rarebook._tables import Table
 from rarebook._types import Array, Numbers, Seed
 from rarebook._warnings import warn
 from rarebook.correlation import gram_eigenvalues
-from rarebook.inference import _data, _white
+from rarebook.inference import _data, _standardised, _white
 from rarebook.inference._resampling import Options, warn_of_order
 from rarebook.inference._results import SignalCount, SignificanceResult
-from rarebook.inference._standardised import (
-    CorrelationMatrix,
-    Fit,
-    Standardised,
-    can_test,
-    factor_fits,
-    has_blocks,
-    ratings_null,
-    refitted_share,
-    standardise,
-)
+from rarebook.inference._standardised import CorrelationMatrix, Fit, Standardised
 from rarebook.inference._white import ScaledSpectrum, Spectrum
 from rarebook.montecarlo import progress_bar, report
 from rarebook.wishart._extreme_law import LargestEigenvalue
@@ -143,10 +133,11 @@ def count_signals(
     noise = _noise_model(X, noise, effective or variance is not None)
     null = "robust" if noise == "any" else "gaussian"
     options = Options(null, rows, floor, rng)
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         if noise != "white":
-            return _count_factors(standardise(X, null, blocks, center), alpha, options)
-        has_blocks(blocks, null)
+            data = _standardised.standardise(X, null, blocks, center)
+            return _count_factors(data, alpha, options)
+        _standardised.has_blocks(blocks, null)
         return _count_white(X, alpha, center, effective, variance, options.seed)
 
 
@@ -193,7 +184,7 @@ def _is_standardised(X: Spectrum) -> bool:
 def _count_factors(data: Standardised, alpha: float, options: Options) -> SignalCount:
     """Count with a noise variance for each column, fitted afresh before each test."""
     p, m = data.sphere.p, data.sphere.m
-    most = sum(can_test(p, k) for k in range(m - 1))
+    most = sum(_standardised.can_test(p, k) for k in range(m - 1))
     exact = options.null == "gaussian" and data.gaps is None
 
     def test(fit: Fit, series: bool) -> _Step:
@@ -203,7 +194,7 @@ def _count_factors(data: Standardised, alpha: float, options: Options) -> Signal
             return found, partial(_margin, found, spectrum.relative[k:], alpha)
         symmetries = fit.symmetries(options.null, series)
         if options.null == "robust":
-            symmetries += ratings_null(data, k, refitted_share)
+            symmetries += _standardised.ratings_null(data, k)
         resampled, margin = options.verdict(symmetries, alpha)
         law = _ratio_law(spectrum.n - k, p - k, spectrum.beta)
         ratio = float(spectrum.relative[k] / spectrum.relative[k:].mean())
@@ -211,7 +202,7 @@ def _count_factors(data: Standardised, alpha: float, options: Options) -> Signal
 
     def count(series: bool, most: int) -> tuple[Fit, list[_Step]]:
         steps: list[_Step] = []
-        for fit in factor_fits(data.as_tested(options.null, series)):
+        for fit in _standardised.factor_fits(data.as_tested(options.null, series)):
             report(fit.k / most, f"{fit.k:,} factors, of at most {most:,}")
             if fit.k == min(most, fit.spectrum.rank):
                 break

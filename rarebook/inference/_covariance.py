@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rarebook import _checks
 from rarebook._tables import Table
 from rarebook._types import Array, Numbers, Seed
-from rarebook.inference import _data, _roy, _series
+from rarebook.inference import _data, _linear, _roy, _series
 from rarebook.inference._resampling import Options, Symmetry, shuffle
 from rarebook.inference._results import SignificanceResult
 from rarebook.jacobi import LargestRoot
@@ -74,7 +74,7 @@ def covariance_test(
     # Sparse counts may not vary along some direction in Y, as in some of the copies.
     flat = null != "gaussian" and np.linalg.matrix_rank(second) < p
     _roy.require_rank(y, np.vstack([first, second]) if flat else second)
-    root = math.inf if flat else _roy.largest_root(first, second)
+    root = math.inf if flat else float(_linear.roots(first, second)[0][0])
 
     def symmetries(series: bool) -> list[Symmetry]:
         if not series:
@@ -87,7 +87,7 @@ def covariance_test(
         in_order = (_series.autocorrelated(Z, Z[:, :0], 0.005) for Z in (first, second))
         return any(in_order) or _run_length(first, second) > 1
 
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         if null == "gaussian":
             return _roy.exact_result(root, law)
         return options.test(symmetries, is_series).result(root, law)
@@ -118,19 +118,14 @@ def _read_pair(X: object, Y: object, nan_policy: str) -> list[Table]:
 def _theta(rows: Numbers, in_X: Numbers, center: bool) -> Array:
     """Return root / (1 + root) for each deal. The columns of `rows` are orthonormal."""
     p = rows.shape[1]
-    H = (rows.conj().T * in_X[:, None]) @ rows
-    total = np.eye(p)
-    if center:
-        means = [_mean_squares(rows, each) for each in (in_X, 1 - in_X)]
-        H, total = H - means[0], total - means[0] - means[1]
+    H, total = (rows.conj().T * in_X[:, None]) @ rows, np.eye(p)
+    # Centring each sample takes the square of its sum from its sums of squares.
+    for chosen in (in_X, 1 - in_X) if center else ():
+        sums = chosen @ rows / np.sqrt(chosen.sum(axis=1, keepdims=True))
+        taken = sums.conj()[:, :, None] * sums[:, None]
+        H, total = H - taken * (chosen is in_X), total - taken
     inverse = np.linalg.inv(np.linalg.cholesky(total + 1e-13 * p * np.eye(p)))
     return np.linalg.eigvalsh(inverse @ H @ inverse.conj().swapaxes(-1, -2))[:, -1]
-
-
-def _mean_squares(rows: Numbers, chosen: Numbers) -> Numbers:
-    """Return what centring takes from the sums of squares of the chosen rows."""
-    sums = chosen @ rows / np.sqrt(chosen.sum(axis=1, keepdims=True))
-    return sums.conj()[:, :, None] * sums[:, None]
 
 
 def _about_median(X: Numbers) -> Numbers:

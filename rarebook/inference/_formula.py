@@ -24,9 +24,7 @@ class ManovaTable(dict[str, RoyResult]):
         lines = [f"{'term':{width}}   df       root  effect size       pvalue  method"]
         for term, each in self.items():
             pvalue = "≤" * each.is_bound + format_log(each.log_pvalue)
-            error = f", ± {each.relative_error:.0%}" * (
-                0 < each.relative_error < np.inf
-            )
+            error = f", ± {e:.0%}" if 0 < (e := each.relative_error) < np.inf else ""
             lines.append(
                 f"{term:{width}} {each.law.df_hypothesis:4d} {each.statistic:10.6g} "
                 f"{each.effect_size:12.4f} {pvalue:>12}  {each.method}{error}"

@@ -89,7 +89,7 @@ def independence_test(
     if size is not None:
         size = _checks.integer("size", size, 1, _checks.MAX_VALUES)
     options = Options(_null_for(X, null), rows, floor, rng, size)
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         data = standardise(X, options.null, blocks)
         n, p, beta = data.sphere.n, data.sphere.p, data.sphere.beta
         # Rounding can put the eigenvalue of parallel columns at p, where the tail is 0.
@@ -160,7 +160,7 @@ def parallel_analysis(
     fewest = _resampling.copies_for(alpha)
     if size is not None:
         size = _checks.integer(f"size, at alpha={alpha:g},", size, fewest, _MAX_SIZE)
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         data = standardise(X, options.null, blocks)
         if size is None:
             # With alpha (size + 1) whole, the level is alpha and no less.

@@ -1,9 +1,10 @@
 """The multivariate linear model: its subspaces, its roots and its resampled copies."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.linalg import qr
+from numpy.linalg import qr, svd
 from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
@@ -35,21 +36,16 @@ class Model:
         X_H = self.tested.conj().T @ self.Y
         return X_H, residuals(self.Y, self.nuisance) - self.tested @ X_H
 
-    def filtered(self) -> "Model":
-        """Filter both sides by one autoregression, which leaves B as it is."""
+    def evened(self, series: bool, spreads: Any = 1) -> "Model":
+        """Divide the rows by their spreads, and filter a series. B stays as it is."""
         p, c = self.Y.shape[1], self.nuisance.shape[1]
         parts = residuals(self.Y, self.nuisance), self.basis, self.effects, self.Y
-        (both,) = _series.filtered([np.hstack(parts)], p, c)
+        both = np.hstack(parts) / spreads
+        if series:
+            _series.filter_in_place([both], p, c)
         design, effects, Y = np.hsplit(both[:, p:], [-p - self.effects.shape[1], -p])
-        return self._with(Y, design, effects)
-
-    def weighted(self, spreads: Array) -> "Model":
-        """Divide each row of both sides by its spread."""
-        parts = self.Y, self.basis, self.effects
-        return self._with(*(each / spreads[:, None] for each in parts))
-
-    def _with(self, Y: Numbers, design: Numbers, effects: Numbers) -> "Model":
-        return Model(Y, *np.hsplit(qr(design)[0], [self.nuisance.shape[1]]), effects)
+        basis = qr(design)[0]
+        return Model(Y, basis[:, :c], basis[:, c:], effects)
 
     def symmetries(self, null: str, series: bool, holds: bool = True) -> list[Symmetry]:
         """Return the ways to copy the noise that `null` asks for.
@@ -57,18 +53,15 @@ class Model:
         If the hypothesis `holds`, the noise is what the nuisance leaves (Freedman and
         Lane 1983). Otherwise it is what the whole design leaves.
         """
-        model, reorders = (
-            self.filtered() if series else self,
-            has_constant(self.nuisance),
-        )
+        reorders = has_constant(self.nuisance)
         if null == "permutation" and not reorders:
             raise ValueError("null='permutation' cannot test the mean of all the rows")
+        model = self.evened(series) if series else self
         found = model._copies(holds)[: 1 + reorders]
         spreads, unequal = _spreads(residuals(model.Y, model.nuisance), self.basis)
         # Flips are only approximate for a small, wide group, and take any skew to be 0.
         if unequal or _is_skewed(self.fitted()[1]):
-            even = self.weighted(spreads)
-            _, orders, draws = (even.filtered() if series else even)._copies(holds)
+            _, orders, draws = self.evened(series, spreads[:, None])._copies(holds)
             found.append(replace(orders, name="weighted") if reorders else draws)
         if series:
             cosine = Model(*map(_series.frequencies, vars(model).values()))
@@ -113,9 +106,7 @@ def roots(X_H: Numbers, error: Numbers) -> tuple[Array, Numbers]:
     """Return the eigenvalues of E⁻¹H, largest first, and eigenvectors with d*Ed = 1."""
     # With E = R*R, the roots are the squared singular values of X_H R⁻¹.
     R = qr(error, mode="r")
-    _, singular, Vh = np.linalg.svd(
-        solve_triangular(R, X_H.T, "T").T, len(X_H) < len(R)
-    )
+    _, singular, Vh = svd(solve_triangular(R, X_H.T, "T").T, len(X_H) < len(R))
     return singular**2, solve_triangular(R, Vh.conj().T)
 
 
@@ -132,7 +123,7 @@ def lengths(columns: Numbers) -> Array:
 
 def span(columns: Numbers) -> Numbers:
     """Return an orthonormal basis of columns whose rounding errors are about 1e-16."""
-    U, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    U, singular, _ = svd(columns, full_matrices=False)
     return U[:, singular > 1e-11]
 
 

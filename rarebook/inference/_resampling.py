@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,6 @@ CHAINS, MOVES, THINNING = 32, 16, 4
 _PHASES = np.exp(2j * np.pi * np.arange(256) / 256)
 
 Move = Callable[[Numbers, float, np.random.Generator], Numbers]
-_by_pvalue = attrgetter("pvalue")
 
 
 def flip(states: Numbers, share: float, rng: np.random.Generator) -> Numbers:
@@ -294,7 +292,7 @@ class Options:
 
     def pvalue(self, symmetries: Sequence[Symmetry]) -> Resampled:
         """Return the largest p-value among the symmetries."""
-        return max(self.pvalues(symmetries), key=_by_pvalue)
+        return max(self.pvalues(symmetries), key=lambda x: x.pvalue)
 
     def pvalues(self, symmetries: Sequence[Symmetry]) -> list[Resampled]:
         floor = self.floor or default_floor(symmetries)
@@ -324,7 +322,7 @@ class Options:
                 found.append(each.monte_carlo(most, VERDICT_HITS, self.rng, fewest))
                 if found[-1].pvalue > alpha:
                     break
-        return max(found, key=_by_pvalue), max(each.margin(alpha) for each in found)
+        return max(found, key=lambda x: x.pvalue), max(x.margin(alpha) for x in found)
 
     def test(
         self,
@@ -365,19 +363,20 @@ def before_projection(residuals: Numbers, basis: Numbers) -> Numbers:
         return residuals
     leverage = _squares(basis)
     observed = variance = _squares(residuals)
+    noise = np.empty_like(residuals, np.result_type(residuals, basis))
     for _ in range(3):  # weighted least squares
         variance = variance / (1 - leverage).clip(min=0.01)
         weights = (variance + np.median(variance) + 1e-30 * observed.max()) ** -0.5
         Q = np.linalg.qr(weights[:, None] * basis)[0]
-        fit = Q @ ((Q.conj().T * weights) @ residuals) / weights[:, None]
-        noise = residuals - fit
+        np.matmul(Q / weights[:, None], (Q.conj().T * weights) @ residuals, out=noise)
+        np.subtract(residuals, noise, out=noise)
         variance, leverage = _squares(noise), _squares(Q)
     lengths = variance = variance + 1e-30 * observed.max()
     for _ in range(5):  # Match each row's expected length after projection.
         spread = basis @ ((basis.conj().T * variance) @ basis) * basis.conj()
         expected = variance * (1 - 2 * _squares(basis)) + spread.real.sum(axis=1)
         variance = variance * (observed / expected.clip(min=1e-300)).clip(0.5, 2)
-    return noise * np.sqrt(variance / lengths)[:, None]
+    return np.multiply(noise, np.sqrt(variance / lengths)[:, None], out=noise)
 
 
 def _squares(rows: Numbers) -> Array:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rarebook import _checks
 from rarebook._tables import FLAGS, Table
 from rarebook._types import Array, Numbers, Seed
 from rarebook.inference import _data, _linear, _series
@@ -57,8 +56,9 @@ def linear_hypothesis_test(
     null : {"robust", "sign-flip", "permutation", "gaussian"}
         ``"sign-flip"`` flips whole rows of the residuals under the hypothesis, for
         rows of unequal covariance. ``"permutation"`` reorders those rows, for skewed
-        noise. The default reports the largest p-value of those and, if the residuals
-        are skewed, of a bootstrap. No reordering can test the mean of all the rows.
+        noise, and cannot test the mean of all the rows. The default reports the larger
+        p-value. If the residuals are skewed or of unequal spread, it also weighs the
+        rows by that spread, and reorders them or draws them again.
         For a series the default filters both sides first, and also flips rows of their
         cosine transform. That leaves no power to test a series' mean. ``"gaussian"``
         gives the exact law for independent Gaussian rows with one covariance matrix.
@@ -281,7 +281,7 @@ def roy_test(
     law = LargestRoot(p, len(X_H), n - rank, _beta(Y))
     series = options.is_series(is_series or partial(_series.autocorrelated, Y, whole))
     found, d = roots(X_H, error)
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         if options.null == "gaussian":
             result = exact_result(float(found[0]), law)
         else:
@@ -294,11 +294,6 @@ def roy_test(
     direction = M @ best * math.sqrt(n - rank)
     more: list[Any] = [direction, _names(y), _names(x), model, M, options, {}]
     return RoyResult(*vars(result).values(), *more)
-
-
-def largest_root(hypothesis: Numbers, error: Numbers) -> float:
-    """Return the largest eigenvalue of E⁻¹H, from matrices whose A*A are H and E."""
-    return float(roots(hypothesis, error)[0][0])
 
 
 def exact_result(root: float, law: LargestRoot) -> SignificanceResult:

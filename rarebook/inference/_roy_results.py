@@ -69,12 +69,11 @@ class RoyResult(SignificanceResult):
         """
         alpha = round(1 - _checks.fraction("confidence", confidence), 16)
         model, M = self._model, self._transform
-        model = model.filtered() if self._options.rows == "series" else model
+        model = model.evened(True) if self._options.rows == "series" else model
         allowed, scale = model.effects.T @ model.tested.conj(), lengths(model.effects)
         g = _coordinates("contrast", contrast, self.coefficient_names, allowed, scale)
-        d = _coordinates(
-            "combination", combination, self.feature_names, M, lengths(M.T)
-        )
+        names = self.feature_names
+        d = _coordinates("combination", combination, names, M, lengths(M.T))
         X_H, error = model.fitted()
         if alpha not in self._thresholds:
             self._thresholds[alpha] = self._threshold(alpha, roots(X_H, error)[0][0])
@@ -90,10 +89,8 @@ class RoyResult(SignificanceResult):
         if size > 100_000:
             raise ValueError("a confidence above 0.9999 needs null='gaussian'")
         found = self._model.symmetries(options.null, options.rows == "series", False)
-        copies = np.sort(
-            [np.hstack([*each.draws(size, options.rng)]) for each in found]
-        )
-        theta = copies[:, -int(alpha * (size + 1) + 1e-6)].max()
+        copies = [np.hstack([*each.draws(size, options.rng)]) for each in found]
+        theta = np.sort(copies)[:, -int(alpha * (size + 1) + 1e-6)].max()
         x = theta / max(1 - theta, 1e-16)
         # These copies are not those of the p-value, and must not contradict it.
         if self.pvalue <= alpha:

@@ -24,35 +24,51 @@ def constant(rows: int) -> Numbers:
 def rows_in_order(X: Numbers, level: float = LEVEL) -> bool:
     """Whether the noise in X is autocorrelated.
 
-    In a table sorted by group the signal looks like a series, so this judges what the
-    leading third of the components leave.
+    In a sorted table the signal looks like a series. So the order must show both in
+    what the leading third of the components leave, and in what a few steps leave.
     """
     Z = unit_columns(X - X.mean(axis=0))
-    unit_columns(Z.T)  # Wild rows would be the leading components, and hide the rest.
-    Z -= Z.mean(axis=0)
+    # Wild rows would be the leading components. But a sorted column must stay sorted.
+    if not _monotone(X).any():
+        unit_columns(Z.T)
+        Z -= Z.mean(axis=0)
     m = min(len(Z) - 1, Z.shape[1])
-    scores = np.linalg.svd(Z, full_matrices=False)[0]
-    return autocorrelated(Z, scores[:, : min(math.ceil(m / 3), m - 1)], level)
+    leading = np.arange(min(math.ceil(m / 3), m - 1))
+    alike = autocorrelated(Z, np.linalg.svd(Z, False)[0][:, leading], level)
+    return alike and autocorrelated(Z, _steps(Z, min(m, _LAGS)), level)
+
+
+def _steps(Z: Numbers, count: int) -> Numbers:
+    """Return step functions that explain much of Z, by cutting its rows greedily."""
+    sums, t = Z.cumsum(axis=0) - Z, np.arange(len(Z))
+    # A drift has steps of every size, so a cut must explain as much as four rows hold.
+    cuts, least = np.array([0, len(Z)]), 4 * np.linalg.norm(Z) ** 2 / len(Z)
+    for _ in range(count):
+        a, b = cuts[cuts.searchsorted(t, "right") + np.c_[[-1, 0]]]
+        # Z is centred, so the sum of all its rows is that of none.
+        line = sums[a] + (sums[b % len(Z)] - sums[a]) * ((t - a) / (b - a))[:, None]
+        gains = np.linalg.norm(sums - line, axis=1) ** 2 * (b - a) / (b - t)
+        cuts = np.union1d(cuts, (gains / (t - a).clip(min=1)).clip(min=least).argmax())
+    return t[:, None] >= cuts[1:-1]
 
 
 def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
     """Test the autocorrelations of what the columns `given` leave of those of X.
 
-    Each lag is tested in the sum over the columns, and in every column alone. The
-    sum at lag 1 has the `level`, and the rest share three quarters as much. The means
-    and variances are those of shuffled rows. An autocorrelation too small to move a
-    p-value is ignored.
+    Each lag is tested in the sum over the columns, and in every column alone. The sum
+    at lag 1 has the `level`, and the other tests share three quarters as much. The
+    means and variances are those of shuffled rows. An autocorrelation too small to
+    move a p-value is ignored.
     """
     n, p = X.shape
-    monotone = _monotone(X)
-    if monotone.sum() == 1 < p:  # The table was sorted by this column.
+    if (monotone := _monotone(X)).sum() == 1 < p:  # The table was sorted by this column.
         given = np.hstack([given, X[:, monotone]])
     U = np.linalg.qr(np.hstack([constant(n), given]))[0]
     freedom, lags = n - U.shape[1], min(_LAGS, n // 2)
     if freedom < 2:
         return False
     E = unit_columns(X - X.mean(axis=0))
-    E = E - U @ (U.conj().T @ E)
+    E -= U @ (U.conj().T @ E)
     squares = np.abs(E) ** 2
     variances = squares.sum(axis=0) / freedom
     # White noise would give EE* = c (I − UU*). This is the mean square of the rest.
@@ -69,16 +85,14 @@ def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
         by_row = np.einsum("ij,ij->i", now, later) + c * bias
         by_column = np.einsum("ij,ij->j", squares[:-lag], squares[lag:])
         spreads[i] = np.append(by_column, len(by_row) * by_row.var())
-    # Where a few products dominate, their own squares give the larger variance.
+    # Where a few products dominate, their own spread gives the larger variance.
     spreads = np.maximum(spreads, np.append(variances**2 * freedom, shuffled) + 1e-20)
     levels = level / np.outer(np.where(np.arange(lags), lags - 1, 1), [p] * p + [1]) / 4
     levels[0, -1] = level
     significant = (sums > ndtri(levels / 2) ** 2 * spreads).any(axis=0)
     # A correlation's variance grows by twice the sum of the squared autocorrelations.
     least = np.append(0.04 * variances**2, 0.005 * min(n / p, 1) * c**2) * freedom**2
-    return bool(
-        (significant & ((sums - spreads).clip(min=0).sum(axis=0) > least)).any()
-    )
+    return any(significant & ((sums - spreads).clip(min=0).sum(axis=0) > least))
 
 
 def _monotone(X: Numbers) -> Numbers:
@@ -135,13 +149,13 @@ def widened(X: Numbers, run: Numbers) -> Numbers:
 
 def innovations(*tables: Numbers, center: bool = True) -> list[Numbers]:
     """Filter the tables by one autoregression, and centre them again if asked."""
-    p = tables[0].shape[1]
-    found = filtered([np.hstack([X, constant(len(X))]) for X in tables], p, center)
-    return [_recentred(f) if center else f[:, :p] for f in found]
+    found = [np.hstack([X, constant(len(X))]) for X in tables]
+    filter_in_place(found, tables[0].shape[1], center)
+    return [_recentred(f) if center else f[:, :-1] for f in found]
 
 
-def filtered(tables: list[Numbers], p: int, known: int) -> list[Numbers]:
-    """Filter every column, in place, by an autoregression that is fitted lag by lag.
+def filter_in_place(tables: list[Numbers], p: int, known: int) -> None:
+    """Filter every column by an autoregression that is fitted lag by lag.
 
     It is fitted to the first p columns, which are residuals from the next `known`.
     One filter for all the columns keeps a factor model a factor model. Each of the
@@ -171,7 +185,6 @@ def filtered(tables: list[Numbers], p: int, known: int) -> list[Numbers]:
             scale = math.sqrt(1 - abs(k) ** 2)
             for f, b in pairs:
                 f[:], b[:] = (f - k * b) / scale, (b - np.conj(k) * f) / scale
-    return tables
 
 
 def _recentred(filtered: Numbers) -> Numbers:

@@ -14,7 +14,7 @@ from rarebook import _checks
 from rarebook._tables import Table
 from rarebook._types import Array, Numbers
 from rarebook.correlation import Sphere, gram_eigenvalues, unit_columns
-from rarebook.inference import _data, _series
+from rarebook.inference import _data, _series, _white
 from rarebook.inference._data import Mask
 from rarebook.inference._resampling import (
     Move,
@@ -24,12 +24,7 @@ from rarebook.inference._resampling import (
     redraw,
     shuffle,
 )
-from rarebook.inference._white import (
-    ScaledSpectrum,
-    Spectrum,
-    refuse_exact_relations,
-    spectrum_of,
-)
+from rarebook.inference._white import ScaledSpectrum, Spectrum
 
 # Copies of a table with more entries than this are made in single precision.
 _LARGE = 20_000
@@ -214,9 +209,9 @@ def _refuse_what_is_ambiguous(
     if data.gaps is not None:
         table = replace(table, values=table.values[~data.gaps.any(axis=1)])
     if len(table.values) > min(p + 1, n - 1):
-        spectrum = spectrum_of(table, center)
+        spectrum = _white.spectrum_of(table, center)
         if null == "robust" and (blocks is None or n <= p):
-            refuse_exact_relations(table, data.center, spectrum)
+            _white.refuse_exact_relations(table, data.center, spectrum)
     wide = null == "robust" and blocks is None and p > n
     if wide and _series.rows_in_order(data.Z.T, level=1e-6):
         raise ValueError(
@@ -345,10 +340,10 @@ class Fit:
 
     def symmetries(self, null: str, series: bool) -> list[Symmetry]:
         """Return the symmetries of what the factors leave of the whitened table."""
-        whitened = self.data.Z / np.sqrt(self.psi)
+        left = replace(self.data, Z=self.data.Z / np.sqrt(self.psi))
         axes = self.rows / np.sqrt(self.psi * self.theta)
-        scores = whitened @ axes.conj().T
-        left = replace(self.data, Z=whitened - scores @ axes)
+        scores = left.Z @ axes.conj().T
+        left.Z[:] -= scores @ axes
         return column_symmetries(left, null, series, leading_share, scores, axes)
 
 
@@ -440,8 +435,20 @@ def _filled(
     return replace(data, Z=unit_columns(Z - data.center * Z.mean(axis=0)))
 
 
+def refitted_share(Z: Numbers, k: int) -> Array:
+    """Fit k factors to each table in six rounds, and return the next one's share."""
+    Z = _fewest_rows(Z)
+    psi = np.ones((len(Z), 1, Z.shape[2]))
+    leading = _principal_rows(Z, psi, k + _SPARE_AXES)[1]
+    for _ in range(6):
+        theta, rows = _principal_rows(leading, psi, k)
+        shares = 1 - 1 / theta[:, None, :k].clip(min=1)
+        psi = (1 - shares @ rows**2).clip(min=_LEAST_START)
+    return leading_share(_principal_rows(Z, psi, 0)[0][:, k:])
+
+
 def ratings_null(
-    data: Standardised, k: int, statistic: Callable[[Numbers, int], Array]
+    data: Standardised, k: int, statistic: Callable[..., Array] = refitted_share
 ) -> list[Symmetry]:
     """Draw k latent Gaussian factors, and cut each column where the data are cut.
 
@@ -471,18 +478,6 @@ def ratings_null(
     observed = float(statistic(Z[None], k)[0])
     start = np.zeros((k + p, n))
     return [Symmetry("ratings", start, [redraw], cut, observed, (n, 2 * p))]
-
-
-def refitted_share(Z: Numbers, k: int) -> Array:
-    """Fit k factors to each table in six rounds, and return the next one's share."""
-    Z = _fewest_rows(Z)
-    psi = np.ones((len(Z), 1, Z.shape[2]))
-    leading = _principal_rows(Z, psi, k + _SPARE_AXES)[1]
-    for _ in range(6):
-        theta, rows = _principal_rows(leading, psi, k)
-        shares = 1 - 1 / theta[:, None, :k].clip(min=1)
-        psi = (1 - shares @ rows**2).clip(min=_LEAST_START)
-    return leading_share(_principal_rows(Z, psi, 0)[0][:, k:])
 
 
 def _hermite(column: Array) -> Array:

@@ -19,15 +19,8 @@ from rarebook._tables import Table
 from rarebook._types import Array, Numbers, Seed
 from rarebook._warnings import warn
 from rarebook.correlation import gram_eigenvalues
-from rarebook.inference import _resampling, _series
-from rarebook.inference._data import (
-    column_peaks,
-    is_distinctive,
-    read_data,
-    require_size,
-    scaled,
-    units_of,
-)
+from rarebook.inference import _data, _resampling, _series
+from rarebook.inference._data import column_peaks, scaled, units_of
 from rarebook.inference._resampling import Options, Symmetry
 from rarebook.inference._results import SignificanceResult
 from rarebook.montecarlo import batches, progress_bar
@@ -144,8 +137,9 @@ class ScaledSpectrum:
 def spectrum_of(table: Table, center: bool | None, at_least: int = 2) -> ScaledSpectrum:
     """Return a table's spectrum, which must have `at_least` eigenvalues."""
     values, centred = table.values, center is not False
-    cost = "(centring uses one; pass center=False if the mean is known to be 0)"
-    require_size(table, at_least + centred, at_least, cost if centred else "to compare")
+    need = "(centring uses one; pass center=False if the mean is known to be 0)"
+    need = need if centred else "to compare"
+    _data.require_size(table, at_least + centred, at_least, need)
     peaks = column_peaks(values)
     unit = float(units_of(peaks.max()))
     singular = singular_values(values, centred, unit)
@@ -208,7 +202,7 @@ def refuse_exact_relations(X: Table, center: bool, spectrum: ScaledSpectrum) -> 
     """Refuse a column that others determine, which no copy of the table would have."""
     if spectrum.lost_a_few:
         line, values = _dependent_line(X, center, spectrum.rank)
-        if is_distinctive(values, len(spectrum.relative)):
+        if _data.is_distinctive(values, len(spectrum.relative)):
             raise ValueError(
                 f"X has rank {spectrum.rank}, where noise would give "
                 f"{len(spectrum.relative)}: {line} is a combination of others. If it "
@@ -495,7 +489,7 @@ def sphericity_test(
     if isinstance(X, Spectrum) and null == "robust":
         null = "gaussian"
     options, center = Options(null, rows, floor, rng), checked_center(center)
-    with progress_bar(_checks.flag("progress", progress)):
+    with progress_bar(progress):
         table = _read(X, nan_policy)
         if null == "gaussian":
             spectrum = white_spectrum(table, center, at_least=2)
@@ -521,7 +515,7 @@ def checked_center(center: bool | None) -> bool | None:
 
 def _read(X: object, nan_policy: str) -> Table | Spectrum:
     _checks.choice("nan_policy", nan_policy, ("raise", "omit"))
-    return X if isinstance(X, Spectrum) else read_data("X", X, nan_policy)
+    return X if isinstance(X, Spectrum) else _data.read_data("X", X, nan_policy)
 
 
 def _symmetries(Y: Numbers, center: bool, null: str, series: bool) -> list[Symmetry]:

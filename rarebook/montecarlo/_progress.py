@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from rarebook import _checks
+
 WIDTH, LINE = 24, 79
 SECONDS_BETWEEN_FRAMES = 0.1
 
@@ -30,7 +32,7 @@ _CURRENT: ContextVar[_Bar | None] = ContextVar("bar", default=None)
 @contextmanager
 def progress_bar(shown: bool) -> Iterator[None]:
     """Within this block, and if `shown`, `report` and `steps` move a bar."""
-    bar = _Bar() if shown else None
+    bar = _Bar() if _checks.flag("progress", shown) else None
     token = _CURRENT.set(bar)
     try:
         report(0, "setting up")

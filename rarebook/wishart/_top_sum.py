@@ -339,9 +339,7 @@ def _corner(shape: Shape, k: int) -> int:
 def _parts(shape: Shape, k: int, w: Array) -> Array:
     """Return w_j times the derivative of the sum in w_j. These add up to the sum."""
     b = np.sqrt(w[: 2 * _corner(shape, k) - 1])
-    top = len(b) + 1 - k, len(b)
-    sigma, u = eigh_tridiagonal(
-        np.zeros(len(b) + 1), b, select="i", select_range=top, lapack_driver="stebz"
-    )
+    top, zeros = (len(b) + 1 - k, len(b)), np.zeros(len(b) + 1)
+    sigma, u = eigh_tridiagonal(zeros, b, False, "i", top, lapack_driver="stebz")
     parts = 2 * b * ((u[:-1] * u[1:]) @ sigma)
     return np.pad(np.maximum(parts, 0), (0, len(w) - len(b)))
