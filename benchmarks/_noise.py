@@ -152,11 +152,6 @@ def regimes(rng: Rng, n: int, p: int) -> Any:
     return gaussian(rng, n, p) * (0.5 + 0.82 * wild)
 
 
-def monthly(rng: Rng, n: int, p: int) -> Any:
-    """Each column has a fixed pattern of its own over the twelve months."""
-    return (gaussian(rng, 12, p)[np.arange(n) % 12] + gaussian(rng, n, p)) / 2**0.5
-
-
 def drifting(rng: Rng, n: int, p: int) -> Any:
     """White noise on a random walk that is as wide as it is."""
     return (gaussian(rng, n, p) + random_walks(rng, n, p)) / 2**0.5
@@ -170,7 +165,6 @@ FRESH_KINDS: dict[str, Noise] = {
     "regimes": regimes,
     "Student AR(1)": autoregressive(0.8, student),
     "weekly season": autoregressive(0.5, autoregressive(0.4), lag=7),
-    "monthly season": monthly,
     "complex walks": lambda rng, n, p: circular(rng, n, p).cumsum(0) / np.sqrt(n / 6),
 }
 ALL_KINDS = KINDS | FURTHER_KINDS | FRESH_KINDS

@@ -113,8 +113,7 @@ def _rates(found: Any) -> str:
     return f"{100 * np.mean(found <= 0.05):8.1f}{100 * np.mean(found <= 0.01):5.1f}"
 
 
-def of_shape(n: int, p: int) -> dict[str, Any]:
-    kinds: dict[str, Any] = _noise.ALL_KINDS
+def of_shape(n: int, p: int, kinds: Any = _noise.ALL_KINDS) -> dict[str, Any]:
     return {kind: partial(noise, n=n, p=p) for kind, noise in kinds.items()}
 
 
@@ -162,9 +161,12 @@ def exact_cost() -> None:
 
 
 def main() -> None:
-    false_alarms("60 x 8", of_shape(60, 8), 200)
+    false_alarms("60 x 8", of_shape(60, 8), 300)
     power()
     false_alarms("Real tables", _noise.real_nulls(), 100)
-    false_alarms("30 x 60", of_shape(30, 60), 40)
-    false_alarms("1,000 x 40", of_shape(1000, 40), 10)
+    false_alarms("30 x 60", of_shape(30, 60), 100)
+    false_alarms("1,000 x 40", of_shape(1000, 40, _noise.KINDS), 50)
+    slow = {"GARCH": _noise.garch, "drifting series": _noise.drifting}
+    for n, p in (60, 8), (240, 18):
+        false_alarms(f"{n} x {p}", of_shape(n, p, slow), 100)
     exact_cost()

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import rarebook as rb
 from benchmarks._chains import CHAINS, Chain
@@ -31,14 +32,13 @@ def coverage(name: str, x: float, seeds: int = SEEDS) -> None:
     )
 
 
-def growth(chain: Chain, seeds: int = 8) -> float:
+def growth(chain: Chain, seeds: int = 24) -> str:
     """Return the power of log(1/τ) that the steps for an error of RTOL follow."""
-    path, depths, costs = rb.MarkovPath(*chain[:4]), [], []
-    for x in chain.thresholds:
-        results = path.estimate([x] * seeds, rtol=RTOL, rng=1)
-        depths.append(-math.log(chain.truth(x)))
-        costs.append(results.evaluations.mean())
-    return float(np.polyfit(np.log(depths), np.log(costs), 1)[0])
+    path, thresholds = rb.MarkovPath(*chain[:4]), np.repeat(chain.thresholds, seeds)
+    steps = path.estimate(thresholds, rtol=RTOL, rng=1).evaluations
+    depths = -np.log([*map(chain.truth, chain.thresholds)]).repeat(seeds)
+    fit = stats.linregress(np.log(depths), np.log(steps))
+    return f"{fit.slope:.2f} ± {fit.stderr:.2f}"
 
 
 def users_share(chain: Chain) -> float:
@@ -64,9 +64,7 @@ def users_share(chain: Chain) -> float:
 
 def costs() -> None:
     for name in ("one queue", "tandem", "batch arrivals"):
-        print(
-            f"{name}: steps for {RTOL:.0%} grow as log(1/τ)^{growth(CHAINS[name]):.1f}"
-        )
+        print(f"{name}: steps for {RTOL:.0%} grow as log(1/τ)^{growth(CHAINS[name])}")
     queue = rb.MarkovPath(*CHAINS["one queue"][:4])
     taken = seconds(lambda: queue.estimate(39, rtol=RTOL, rng=0))
     print(f"one queue at 9e-13 reaches {RTOL:.0%} in {taken:.2f} s")

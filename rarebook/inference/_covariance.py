@@ -174,7 +174,7 @@ def _deal_frequencies(X: Numbers, Y: Numbers) -> Symmetry:
     return Symmetry("cosine", start, [shuffle], statistic, observed, rows.shape)
 
 
-def _run_length(X: Numbers, Y: Numbers, z: float = 2.5) -> int:
+def _run_length(X: Numbers, Y: Numbers, z: float = 2) -> int:
     """Return a length that outlasts any spells that stand z standard errors out."""
     sizes = np.linalg.norm(np.linalg.qr(np.vstack([X, Y]))[0], axis=1)
     # Scores within each sample, so that a difference between the two is no spell.
