@@ -74,7 +74,7 @@ def screened(test: str, X: Any, rng: Rng, **options: Any) -> Any:
     return run(size=399) if test == "parallel" else run(floor=0.002)
 
 
-def _unless_refused(test: str, X: Any, rng: Rng) -> Any:
+def unless_refused(test: str, X: Any, rng: Rng) -> Any:
     """A sparse table may have a column that is constant in every group, say."""
     try:
         return screened(test, X, rng)
@@ -82,12 +82,14 @@ def _unless_refused(test: str, X: Any, rng: Rng) -> Any:
         return np.nan
 
 
-def pvalues(test: Any, make: Callable[[Rng], Any], trials: int, seed: int = 1) -> Any:
-    """Return a test's p-values on the same tables, whatever the seed."""
-    tables, rng = np.random.default_rng(0), np.random.default_rng(seed)
+def pvalues(
+    test: Any, make: Callable[[Rng], Any], trials: int, seed: int = 1, tables: int = 0
+) -> Any:
+    """Return a test's p-values. The tables have a seed of their own."""
+    source, rng = np.random.default_rng(tables), np.random.default_rng(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rb.AccuracyWarning)
-        return np.array([test(make(tables), rng=rng) for _ in range(trials)])
+        return np.array([test(make(source), rng=rng) for _ in range(trials)])
 
 
 def false_alarms(title: str, makers: dict[str, Any], trials: int) -> None:
@@ -100,7 +102,7 @@ def false_alarms(title: str, makers: dict[str, Any], trials: int) -> None:
         for test in TESTS:
             if not has_null(test, kind):
                 continue
-            pooled[test].append(pvalues(partial(_unless_refused, test), make, trials))
+            pooled[test].append(pvalues(partial(unless_refused, test), make, trials))
             row += _rates(pooled[test][-1])
         print(row, flush=True)
     print(f"{'all':22}" + "".join(_rates(np.ravel(each)) for each in pooled.values()))

@@ -168,9 +168,10 @@ class MarkovPath(RareEvent):
 
     ``"splitting"``
         Paths restart from the states in which they reached each level. A pilot
-        chooses the levels, and enough paths for the runs to agree. `size` counts
-        independent runs: 32 by default, or with `rtol` at most 10,000. It raises
-        ValueError if the score stops rising short of x, or the tail is below 1e-100.
+        chooses the levels, and enough paths for the runs to agree. The error bar allows
+        for the spread of the pilot's runs too. `size` counts independent runs: 32 by
+        default, or with `rtol` at most 10,000. It raises ValueError if the score stops
+        rising short of x, or the tail is below 1e-100.
     ``"direct"``
         Whole paths from the start.
 

@@ -34,6 +34,18 @@ def test_splitting_finds_an_exact_answer(name):
     assert close(result, chain.truth(x))
 
 
+def test_an_event_that_needs_a_leap_gets_an_honest_error_bar():
+    """The runs' own spread covered the truth in only four estimates of five."""
+    chain = CHAINS["autoregression"]
+    x, path = chain.thresholds[0], rb.MarkovPath(*chain[:4])
+    result = path.estimate(x, rng=20)
+    runs = np.exp(path.log_weights(x, rng=20))
+    assert runs.mean() == pytest.approx(result.value)
+    low, high = result.confidence_interval()
+    assert low < chain.truth(x) < high
+    assert abs(runs.mean() - chain.truth(x)) > 2.5 * stats.sem(runs)
+
+
 def test_direct_simulation_has_a_binomial_interval():
     result = queue().estimate(4, method="direct", rng=0)
     exact = stats.binomtest(round(result.ess), result.size).proportion_ci()

@@ -1,6 +1,5 @@
 """The defaults on noise that is not Gaussian: a quick part of the benchmarks."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -8,8 +7,9 @@ import pytest
 from scipy import stats
 
 import rarebook as rb
-from benchmarks import _noise, factors, inference
+from benchmarks import _noise, factors, inference, roy
 from benchmarks._noise import KINDS
+from rarebook.inference import _series
 
 
 def too_many(trials, rate):
@@ -18,16 +18,16 @@ def too_many(trials, rate):
 
 @pytest.mark.parametrize("test", inference.TESTS)
 def test_false_alarms_on_every_kind_of_noise(test):
-    rng, makers = np.random.default_rng(0), inference.of_shape(60, 8)
+    makers = inference.of_shape(60, 8)
     # So few rows cannot tell a wild spell from a larger variance.
     if test in ("sphericity", "covariance"):
         del makers["GARCH"]
-    with warnings.catch_warnings(action="ignore", category=rb.AccuracyWarning):
-        found = {
-            kind: np.array([inference.screened(test, make(rng), rng) for _ in range(8)])
-            for kind, make in makers.items()
-            if inference.has_null(test, kind)
-        }
+    run = partial(inference.unless_refused, test)
+    found = {
+        kind: inference.pvalues(run, make, 8, tables=seed)
+        for seed, (kind, make) in enumerate(makers.items())
+        if inference.has_null(test, kind)
+    }
     every = np.ravel([*found.values()])
     assert 0 < np.sum(every <= 0.05) < too_many(len(every), 0.05)
     assert np.sum(every <= 0.01) < too_many(len(every), 0.01)
@@ -75,18 +75,48 @@ def test_an_outlier_does_not_pass_for_a_wider_sample():
     assert np.sum(found <= 0.05) < stats.binom(400, 0.05).ppf(0.99)
 
 
-@pytest.mark.parametrize(
-    ("kind", "alpha", "most"),
-    [("seasonal", 0.05, 0.08), ("AR(1), wild spells", 0.01, 0.02)],
-)
-def test_two_short_series_have_equal_covariances(kind, alpha, most):
-    """Fewer lags gave 12%, and shorter runs 5%. At 5%, spells still give about 10%."""
+@pytest.mark.parametrize("kind", ["seasonal", "AR(1), wild spells"])
+def test_two_short_series_have_equal_covariances(kind):
     test = partial(inference.screened, "covariance")
     found = inference.pvalues(test, partial(KINDS[kind], n=60, p=8), 300)
-    assert np.sum(found <= alpha) < stats.binom(300, most).ppf(0.95)
+    assert np.mean(found <= 0.05) <= 0.08 and np.mean(found <= 0.01) <= 0.02
 
 
-def test_a_small_wide_skewed_group_gets_a_wild_bootstrap():
+@pytest.mark.parametrize("test", ["count", "independence", "sphericity"])
+@pytest.mark.parametrize("kind", ["random walks", "seasonal", "AR(1), wild rows"])
+def test_short_wide_series_hold_their_level(test, kind):
+    make = partial(KINDS[kind], n=30, p=60)
+    found = inference.pvalues(partial(inference.screened, test), make, 16)
+    assert np.sum(found <= 0.05) < too_many(16, 0.05)
+
+
+@pytest.mark.parametrize("rho", [0.5, 1])
+def test_centring_does_not_bias_the_filter(rho):
+    """Burg's own coefficients leave the innovations' variances 20% apart, or more."""
+    noise = _noise.autoregressive(rho) if rho < 1 else _noise.random_walks
+    X = noise(np.random.default_rng(0), 20, 20_000)
+    (E,) = _series.innovations(X - X.mean(axis=0))
+    variances = np.linalg.eigvalsh(E @ E.T)[1:]
+    assert variances.max() < 1.16 * variances.min()  # White noise gives 1.13.
+
+
+def test_a_wide_cell_in_a_series_is_no_interaction():
+    found = roy.pvalues(roy.unequal, KINDS["AR(1) at 0.5"], (60, 8), 100)
+    assert np.mean(found <= 0.05) <= 0.08
+
+
+@pytest.mark.parametrize(("n", "p", "groups"), [(2000, 6, 3), (600, 12, 8)])
+def test_sorted_groups_with_unequal_noise_are_no_series(n, p, groups):
+    """The leading components leave enough of these groups to look autocorrelated."""
+    rng = np.random.default_rng(0)
+    for _ in range(4):
+        means = rng.normal(size=(groups, p))[np.arange(n) * groups // n]
+        X = means + rng.normal(size=(n, p)) * rng.uniform(0.3, 3, p)
+        told = rb.count_signals(X, rows="independent", rng=0)
+        assert rb.count_signals(X, rng=0).count == told.count > 0
+
+
+def test_a_small_wide_skewed_group_is_weighted():
     """Sign flips take the skew for a difference in the means."""
     make = partial(_noise.zero_inflated, n=60, p=8)
     flips, default = (
@@ -94,6 +124,7 @@ def test_a_small_wide_skewed_group_gets_a_wild_bootstrap():
         for options in ({"floor": 0.01, "null": "sign-flip"}, {"floor": 0.01})
     )
     assert np.sum(default <= 0.01) <= 0.02 * 300 < np.sum(flips <= 0.01)
+    assert np.sum(default <= 0.05) <= 0.08 * 300 < np.sum(flips <= 0.05)
 
 
 def test_runs_of_rows_do_not_hide_a_correlation():
