@@ -251,9 +251,8 @@ class MarkovPath(RareEvent):
         trials = splitting.climb(simulator.pilot(rng), x)
         cost += sum(trial.evaluations for trial in trials)
         goals = [trial.goal for trial in trials]
-        efforts = dict(zip(goals, splitting.efforts(trials), strict=True))
+        efforts, cv = dict(zip(goals, splitting.efforts(trials), strict=True)), 0.0
         # A poor score makes the stages dependent, which only whole runs can show.
-        cv = 0.0
         for _ in range(_MAX_RAISES):
             if (most := max(efforts.values())) * _RAISE > _MAX_PATHS:
                 break

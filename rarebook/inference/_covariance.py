@@ -179,5 +179,4 @@ def _run_length(X: Numbers, Y: Numbers, z: float = 2) -> int:
     sizes = np.linalg.norm(np.linalg.qr(np.vstack([X, Y]))[0], axis=1)
     # Scores within each sample, so that a difference between the two is no spell.
     scores = [_series.scores(each[:, None]) for each in np.split(sizes, [len(X)])]
-    shared = _series.spell_length(np.vstack(scores), min(len(X), len(Y)), z)
-    return max(shared, _series.own_spells(X, Y))
+    return max(_series.spell_length(scores, z), _series.own_spells(X, Y))

@@ -144,7 +144,7 @@ def _spreads(noise: Numbers, basis: Numbers) -> tuple[Array, bool]:
     sizes = np.log(share / (1 - share).clip(min=0.01) + 1e-3 * share.mean()) / 2
     sizes -= sizes.mean()
     fitted = sizes - residuals(sizes, basis).real
-    chance = sizes.var() * chdtri(basis.shape[1] - has_constant(basis), 0.05)
+    chance = sizes.var() * chdtri(max(basis.shape[1] - has_constant(basis), 1), 0.05)
     return np.exp(fitted), bool(fitted @ fitted > chance)
 
 

@@ -61,7 +61,9 @@ def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
     move a p-value is ignored.
     """
     n, p = X.shape
-    if (monotone := _monotone(X)).sum() == 1 < p:  # The table was sorted by this column.
+    if (
+        (monotone := _monotone(X)).sum() == 1 < p
+    ):  # The table was sorted by this column.
         given = np.hstack([given, X[:, monotone]])
     U = np.linalg.qr(np.hstack([constant(n), given]))[0]
     freedom, lags = n - U.shape[1], min(_LAGS, n // 2)
@@ -102,11 +104,11 @@ def _monotone(X: Numbers) -> Numbers:
 
 def own_spells(*tables: Numbers) -> int:
     """Return a length of run if single columns have wild spells, and otherwise 1."""
-    own = np.vstack([scores(np.abs(X)) * ~_monotone(X) for X in tables])
-    rows = min(map(len, tables))
-    found = spell_length(own - own.mean(axis=1, keepdims=True), rows)
+    own = [scores(np.abs(X)) * ~_monotone(X) for X in tables]
+    found = spell_length([each - each.mean(axis=1, keepdims=True) for each in own])
     # Such spells fade slowly. Six runs reach smaller p-values, which two columns need.
-    wanted = min(rows // _FEWEST_RUNS, 60) if own.shape[1] > 2 else 1
+    rows, p = min(X.shape for X in tables)
+    wanted = min(rows // _FEWEST_RUNS, 60) if p > 2 else 1
     return max(wanted, rows // 6) if found > 1 else 1
 
 
@@ -122,14 +124,14 @@ def scores(sizes: Numbers) -> Numbers:
     return found - found.mean(axis=0)
 
 
-def spell_length(scores: Numbers, rows: int, z: float = 2) -> int:
-    """Return a length that outlasts the spells of small and large `scores`, or 1."""
-    longest = max(rows // _FEWEST_RUNS, 1)
-    spectrum = (np.abs(fft.rfft(scores, 2 * len(scores), axis=0)) ** 2).sum(axis=1)
+def spell_length(tables: list[Numbers], z: float = 2) -> int:
+    """Return a length that outlasts the spells of small and large scores, or 1."""
+    longest, every = max(min(map(len, tables)) // _FEWEST_RUNS, 1), np.vstack(tables)
+    spectrum = (np.abs(fft.rfft(every, 2 * len(every), axis=0)) ** 2).sum(axis=1)
     sums = fft.irfft(spectrum)[: longest + 1]
-    # Centring gives independent rows the autocorrelation -1 / rows.
-    chance = z / math.sqrt(min(longest, 5) * scores.size) - 1 / rows
-    if sums[1:6].mean() <= chance * sums[0]:
+    # Centring each table gives its independent rows a negative autocorrelation.
+    bias = sum(1 - 2 / len(X) for X in tables) / len(every)
+    if sums[1:6].mean() <= (z / (min(longest, 5) * every.size) ** 0.5 - bias) * sums[0]:
         return 1
     faded = int(np.append(sums[1:] < sums[1] / 4, True).argmax())
     return min(max(3 * (faded + 1), 8), longest)

@@ -92,12 +92,23 @@ def test_short_wide_series_hold_their_level(test, kind):
 
 @pytest.mark.parametrize("rho", [0.5, 1])
 def test_centring_does_not_bias_the_filter(rho):
-    """Burg's own coefficients leave the innovations' variances 20% apart, or more."""
+    """Burg's own coefficients leave variances that differ by factors of 2.5 and 7."""
     noise = _noise.autoregressive(rho) if rho < 1 else _noise.random_walks
     X = noise(np.random.default_rng(0), 20, 20_000)
     (E,) = _series.innovations(X - X.mean(axis=0))
     variances = np.linalg.eigvalsh(E @ E.T)[1:]
     assert variances.max() < 1.16 * variances.min()  # White noise gives 1.13.
+
+
+@pytest.mark.parametrize(
+    "shapes", [[(20, 500)], [(10, 100)], [(60, 8)], [(10, 4), (400, 4)]]
+)
+def test_white_noise_seldom_has_spells(shapes):
+    rng, found = np.random.default_rng(0), 0
+    for _ in range(150):
+        tables = [rng.normal(size=shape) for shape in shapes]
+        found += _series.own_spells(*(X - X.mean(axis=0) for X in tables)) > 1
+    assert found < too_many(150, 0.025)
 
 
 def test_a_wide_cell_in_a_series_is_no_interaction():
