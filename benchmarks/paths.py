@@ -14,6 +14,8 @@ from benchmarks._chains import CHAINS, Chain
 from benchmarks._timing import seconds
 
 SEEDS, RTOL = 100, 0.1
+# At their last threshold these take 5 to 25 seconds an estimate.
+SLOW = ("tandem, first slower", "epidemic", "autoregression", "deadline")
 
 
 def coverage(name: str, x: float, seeds: int = SEEDS) -> None:
@@ -26,7 +28,7 @@ def coverage(name: str, x: float, seeds: int = SEEDS) -> None:
     covered = np.sum((low <= truth) & (truth <= high))
     error = math.sqrt(np.mean((results.value / truth - 1) ** 2))
     print(
-        f"  {name:22}{truth:9.1e}{covered:9}{len(said):8}{error:8.1%}"
+        f"  {name:22}{truth:9.1e}{f'{covered}/{seeds}':>9}{len(said):8}{error:8.1%}"
         f"{results.evaluations.mean():10.1e}{each:9.2f}",
         flush=True,
     )
@@ -74,8 +76,10 @@ def costs() -> None:
 
 def main() -> None:
     costs()
-    print(f"{SEEDS} default estimates each; error is the root mean square")
+    print("Default estimates; error is the root mean square")
     print(f"{'truth':>33}  covered  warned   error     steps  seconds")
     for name, chain in CHAINS.items():
-        for x in chain.thresholds:
+        for x in chain.thresholds[:1] if name in SLOW else chain.thresholds:
             coverage(name, x)
+    for name in SLOW:
+        coverage(name, CHAINS[name].thresholds[-1], 25)

@@ -23,8 +23,9 @@ from rarebook.blackbox._inputs import nan_score
 from rarebook.montecarlo import Sampler, Tally, batch_size, batches, report
 from rarebook.montecarlo._sampler import CHUNK, Paths
 
-# The pilot's paths at each level. On a plateau it takes more, up to the second.
-_PILOT_PATHS, _MAX_PATHS = 1000, 2_000_000
+# The pilot's paths at each level: with fewer, all may come too late for a deadline.
+# On a plateau it takes more, up to the second.
+_PILOT_PATHS, _MAX_PATHS = 4000, 2_000_000
 # The effort is raised by this factor, at most so often, while runs have a larger CV.
 _RAISE, _MAX_RAISES, _MAX_CV = 4, 4, 0.7
 _MAX_STEPS = 100_000

@@ -11,6 +11,7 @@ from scipy import stats
 import rarebook as rb
 from benchmarks._chains import CHAINS, empty, first
 from rarebook import paths
+from rarebook.blackbox._splitting import climb
 
 METHODS = ("splitting", "direct")
 QUEUE = CHAINS["one queue"]
@@ -44,6 +45,14 @@ def test_an_event_that_needs_a_leap_gets_an_honest_error_bar():
     low, high = result.confidence_interval()
     assert low < chain.truth(x) < high
     assert abs(runs.mean() - chain.truth(x)) > 2.5 * stats.sem(runs)
+
+
+def test_the_pilot_is_not_lost_before_a_tight_deadline():
+    """A pilot of 1,000 paths came too late in one estimate of twelve."""
+    simulator = paths.Simulator(*CHAINS["deadline"][1:4], np.zeros((1, 2)), x=62)
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        assert climb(simulator.pilot(rng), 62)[-1].goal > 62
 
 
 def test_direct_simulation_has_a_binomial_interval():
