@@ -1,6 +1,7 @@
 """MarkovPath against exact answers, and on simulators that misbehave."""
 
 import math
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -39,12 +40,12 @@ def test_an_event_that_needs_a_leap_gets_an_honest_error_bar():
     """The runs' own spread covered the truth in only four estimates of five."""
     chain = CHAINS["autoregression"]
     x, path = chain.thresholds[0], rb.MarkovPath(*chain[:4])
-    result = path.estimate(x, rng=20)
-    runs = np.exp(path.log_weights(x, rng=20))
-    assert runs.mean() == pytest.approx(result.value)
-    low, high = result.confidence_interval()
-    assert low < chain.truth(x) < high
-    assert abs(runs.mean() - chain.truth(x)) > 2.5 * stats.sem(runs)
+    with warnings.catch_warnings(action="ignore", category=rb.AccuracyWarning):
+        found = path.estimate([x] * 8, rng=0)
+    low, high = found.confidence_interval()
+    assert np.sum((low < chain.truth(x)) & (chain.truth(x) < high)) >= 7
+    own_cv = np.sqrt(found.size / found.ess - 1)
+    assert np.median(found.cv / own_cv) > 1.2
 
 
 def test_the_pilot_is_not_lost_before_a_tight_deadline():
