@@ -152,6 +152,12 @@ def regimes(rng: Rng, n: int, p: int) -> Any:
     return gaussian(rng, n, p) * (0.5 + 0.82 * wild)
 
 
+def complex_walks(rng: Rng, n: int, p: int) -> Any:
+    """Centred, since the mean of a wide complex table may be taken for a source."""
+    walks = circular(rng, n, p).cumsum(axis=0) / np.sqrt(n / 6)
+    return walks - walks.mean(axis=0)
+
+
 def drifting(rng: Rng, n: int, p: int) -> Any:
     """White noise on a random walk that is as wide as it is."""
     return (gaussian(rng, n, p) + random_walks(rng, n, p)) / 2**0.5
@@ -165,7 +171,7 @@ FRESH_KINDS: dict[str, Noise] = {
     "regimes": regimes,
     "Student AR(1)": autoregressive(0.8, student),
     "weekly season": autoregressive(0.5, autoregressive(0.4), lag=7),
-    "complex walks": lambda rng, n, p: circular(rng, n, p).cumsum(0) / np.sqrt(n / 6),
+    "complex walks": complex_walks,
 }
 ALL_KINDS = KINDS | FURTHER_KINDS | FRESH_KINDS
 

@@ -225,8 +225,10 @@ def canonical_correlation_test(
 
     def is_series() -> bool:
         # A false correlation needs autocorrelation on both sides.
-        pairs = (total, design), (design, total)
-        return all(_series.autocorrelated(*pair, level=0.1) for pair in pairs)
+        # If the whole table has it, a hint on each side is enough.
+        pairs, whole = [(total, design), (design, total)], np.hstack([design, total])
+        level = 0.3 if _series.autocorrelated(whole, whole[:, :0]) else 0.1
+        return all(_series.autocorrelated(*pair, level) for pair in pairs)
 
     x, where = replace(x, values=design * _units(x)), f" once {x.name} is accounted for"
     result = roy_test(y, _series.constant(n), x, options, progress, where, is_series)

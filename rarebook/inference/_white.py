@@ -20,7 +20,7 @@ from rarebook._types import Array, Numbers, Seed
 from rarebook._warnings import warn
 from rarebook.correlation import gram_eigenvalues
 from rarebook.inference import _data, _resampling, _series
-from rarebook.inference._data import column_peaks, scaled, units_of
+from rarebook.inference._data import column_peaks, require_size, scaled, units_of
 from rarebook.inference._resampling import Options, Symmetry
 from rarebook.inference._results import SignificanceResult
 from rarebook.montecarlo import batches, progress_bar
@@ -137,9 +137,8 @@ class ScaledSpectrum:
 def spectrum_of(table: Table, center: bool | None, at_least: int = 2) -> ScaledSpectrum:
     """Return a table's spectrum, which must have `at_least` eigenvalues."""
     values, centred = table.values, center is not False
-    need = "(centring uses one; pass center=False if the mean is known to be 0)"
-    need = need if centred else "to compare"
-    _data.require_size(table, at_least + centred, at_least, need)
+    cost = "(centring uses one; pass center=False if the mean is known to be 0)"
+    require_size(table, at_least + centred, at_least, cost if centred else "to compare")
     peaks = column_peaks(values)
     unit = float(units_of(peaks.max()))
     singular = singular_values(values, centred, unit)
