@@ -18,10 +18,10 @@ from rarebook import _checks
 from rarebook._tables import Table
 from rarebook._types import Array, Numbers, Seed
 from rarebook._warnings import warn
-from rarebook.correlation import gram_eigenvalues
+from rarebook.correlation import gram_eigenvalues, unit_columns
 from rarebook.inference import _data, _resampling, _series
 from rarebook.inference._data import column_peaks, require_size, scaled, units_of
-from rarebook.inference._resampling import Options, Symmetry
+from rarebook.inference._resampling import Options, Symmetry, redraw
 from rarebook.inference._results import SignificanceResult
 from rarebook.montecarlo import batches, progress_bar
 from rarebook.wishart import _exact
@@ -518,36 +518,37 @@ def _read(X: object, nan_policy: str) -> Table | Spectrum:
 
 
 def _symmetries(Y: Numbers, center: bool, null: str, series: bool) -> list[Symmetry]:
-    """Rearrange each row: of Y, or of a series' innovations and its frequencies."""
-    name, moves = _MOVES[null]
+    """Rearrange each row, of Y or of its innovations. Also weigh a series' cosines."""
+    (name, moves), (n, p) = _MOVES[null], Y.shape
+    means = _series.constant(n)[:, :center]
+    (E,) = _series.innovations(Y, center=center) if series else (Y,)
+    noise = _resampling.before_projection(E - means @ (means.T @ E), means)
 
-    def within_rows(name: str, Y: Numbers, means: Numbers, length: int = 1) -> Symmetry:
-        def share(copies: Numbers) -> Array:
-            spectra = gram_eigenvalues(copies - means @ (means.T @ copies))
-            return spectra[:, 0] / spectra.sum(axis=1)
+    def share(copies: Numbers, means: Numbers = means) -> Array:
+        spectra = gram_eigenvalues(copies - means @ (means.T @ copies))
+        return spectra[:, 0] / spectra.sum(axis=1)
 
-        def in_runs(states: Numbers) -> Array:
-            """A state holds n rows of signs, then each run's column numbers, from 1."""
-            columns = np.rint(np.abs(states[:, n:])).astype(int)[:, run] - 1
-            return share(np.sign(states[:, :n]) * noise[np.arange(n)[:, None], columns])
+    def in_runs(states: Numbers) -> Array:
+        """A state holds n rows of signs, then each run's column numbers, from 1."""
+        columns = np.rint(np.abs(states[:, n:])).astype(int)[:, run] - 1
+        return share(np.sign(states[:, :n]) * noise[np.arange(n)[:, None], columns])
 
-        noise = _resampling.before_projection(Y - means @ (means.T @ Y), means)
-        (n, p), observed = Y.shape, share(Y[None])[0]
-        if length == 1:
-            return Symmetry(name, noise, moves, share, observed, Y.shape)
+    def weighted(normals: Numbers) -> Array:
+        """Each column keeps its spectrum, and its variance wanders as a slow one does.
+
+        The cosines are random already, so whole normal weights would overdo that.
+        """
+        return share(waves * np.sign(normals) * np.abs(normals) ** 0.6, means[:, :0])
+
+    found = [Symmetry(name, noise, moves, share, share(E[None])[0], Y.shape)]
+    if series and (length := _series.own_spells(E)) > 1:
         run = np.arange(n) * (n // length) // n
         noise = _series.widened(noise, run)
         start = np.tile(np.arange(1, p + 1, dtype=Y.dtype), (n + n // length, 1))
-        return Symmetry(name, start, moves, in_runs, observed, Y.shape)
-
-    means = _series.constant(len(Y))[:, :center]
-    if not series:
-        return [within_rows(name, Y, means)]
-    (filtered,) = _series.innovations(Y, center=center)
-    found = [within_rows(name, filtered, means, _series.own_spells(filtered))]
-    if null == "robust":
-        spectra = _series.frequencies(Y)[center:]
-        found.append(within_rows("cosine", spectra, means[center:, :0]))
+        found = [replace(found[0], start=start, statistic=in_runs)]
+    if series and null == "robust":
+        waves, observed = unit_columns(_series.frequencies(Y)), share(Y[None])[0]
+        found.append(Symmetry("cosine", Y, [redraw], weighted, observed, Y.shape))
     return found
 
 

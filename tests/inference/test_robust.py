@@ -111,6 +111,16 @@ def test_white_noise_seldom_has_spells(shapes):
     assert found < too_many(150, 0.025)
 
 
+def test_a_slow_column_among_quick_ones_has_no_larger_variance():
+    """Its variance is the least well known. Shuffled cosines rejected two in five."""
+
+    def make(rng):
+        return np.hstack([_noise.autoregressive(0.97)(rng, 500, 2), quick(rng, 500, 4)])
+
+    quick, test = _noise.autoregressive(0.3), partial(inference.screened, "sphericity")
+    assert np.sum(inference.pvalues(test, make, 40) <= 0.05) < too_many(40, 0.05)
+
+
 def test_a_wide_cell_in_a_series_is_no_interaction():
     found = roy.pvalues(roy.unequal, KINDS["AR(1) at 0.5"], (60, 8), 100)
     assert np.mean(found <= 0.05) <= 0.08
