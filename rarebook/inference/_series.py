@@ -21,11 +21,11 @@ def constant(rows: int) -> Numbers:
     return np.full((rows, 1), rows**-0.5)
 
 
-def rows_in_order(X: Numbers, level: float = LEVEL) -> bool:
+def rows_in_order(X: Numbers, level: float = LEVEL, steps: int = _LAGS) -> bool:
     """Whether the noise in X is autocorrelated.
 
     In a sorted table the signal looks like a series. So the order must show both in
-    what the leading third of the components leave, and in what a few steps leave.
+    what the leading third of the components leave, and in what a few `steps` leave.
     """
     Z = unit_columns(X - X.mean(axis=0))
     # Wild rows would be the leading components. But a sorted column must stay sorted.
@@ -35,7 +35,7 @@ def rows_in_order(X: Numbers, level: float = LEVEL) -> bool:
     m = min(len(Z) - 1, Z.shape[1])
     leading = np.arange(min(math.ceil(m / 3), m - 1))
     alike = autocorrelated(Z, np.linalg.svd(Z, False)[0][:, leading], level)
-    return alike and autocorrelated(Z, _steps(Z, min(m, _LAGS)), level)
+    return alike and autocorrelated(Z, _steps(Z, min(m, steps)), level)
 
 
 def _steps(Z: Numbers, count: int) -> Numbers:

@@ -213,7 +213,7 @@ def _refuse_what_is_ambiguous(
         if null == "robust" and (blocks is None or n <= p):
             _white.refuse_exact_relations(table, data.center, spectrum)
     wide = null == "robust" and blocks is None and p > n
-    if wide and _series.rows_in_order(data.Z.T, level=1e-6):
+    if wide and _series.rows_in_order(data.Z.T, level=1e-6, steps=0):
         raise ValueError(
             "neighbouring columns of X are alike. If they share noise, as linked "
             "markers and pixels do, pass blocks: a label for each column, or a length "

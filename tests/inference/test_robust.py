@@ -112,13 +112,10 @@ def test_white_noise_seldom_has_spells(shapes):
 
 
 def test_a_slow_column_among_quick_ones_has_no_larger_variance():
-    """Its variance is the least well known. Shuffled cosines rejected two in five."""
-
-    def make(rng):
-        return np.hstack([_noise.autoregressive(0.97)(rng, 500, 2), quick(rng, 500, 4)])
-
-    quick, test = _noise.autoregressive(0.3), partial(inference.screened, "sphericity")
-    assert np.sum(inference.pvalues(test, make, 40) <= 0.05) < too_many(40, 0.05)
+    """Its variance is the least well known, which shuffled cosines would hide."""
+    test = partial(inference.TESTS["sphericity"], floor=0.05, rows="series")
+    found = inference.pvalues(test, partial(_noise.by_column, n=1000, p=40), 40)
+    assert np.sum(found <= 0.05) < too_many(40, 0.05)
 
 
 def test_a_wide_cell_in_a_series_is_no_interaction():
