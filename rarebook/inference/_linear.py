@@ -140,7 +140,7 @@ def has_constant(basis: Numbers) -> bool:
 def _spreads(noise: Numbers, basis: Numbers) -> tuple[Array, bool]:
     """Fit the rows' log sizes to the design, and test at 5% whether it explains any."""
     # A row's share of the sums of squares, against that of all the others.
-    share = lengths(qr(noise)[0].T) ** 2
+    share = np.linalg.norm(qr(noise)[0], axis=1) ** 2
     sizes = np.log(share / (1 - share).clip(min=0.01) + 1e-3 * share.mean()) / 2
     sizes -= sizes.mean()
     fitted = sizes - residuals(sizes, basis).real

@@ -61,9 +61,8 @@ def autocorrelated(X: Numbers, given: Numbers, level: float = LEVEL) -> bool:
     move a p-value is ignored.
     """
     n, p = X.shape
-    if (
-        (monotone := _monotone(X)).sum() == 1 < p
-    ):  # The table was sorted by this column.
+    monotone = _monotone(X)
+    if monotone.sum() == 1 < p:  # The table was sorted by this column.
         given = np.hstack([given, X[:, monotone]])
     U = np.linalg.qr(np.hstack([constant(n), given]))[0]
     freedom, lags = n - U.shape[1], min(_LAGS, n // 2)
