@@ -163,7 +163,7 @@ def drifting(rng: Rng, n: int, p: int) -> Any:
     return (gaussian(rng, n, p) + random_walks(rng, n, p)) / 2**0.5
 
 
-# The methods were not tuned on these.
+# A check: these set no more than two thresholds, for spells and for canonical pairs.
 FRESH_KINDS: dict[str, Noise] = {
     "uniform": lambda rng, n, p: rng.uniform(-(3**0.5), 3**0.5, (n, p)),
     "Poisson": lambda rng, n, p: (rng.poisson(0.5, (n, p)) - 0.5) / 0.5**0.5,
